@@ -127,9 +127,9 @@ static void explain_mount(const char *root, pid_t daemon, struct error *error)
 static void explain_holding(const char *root, struct error *error)
 {
     error_write_cause(
-        error, "%s is unmounted, but its daemon has changes that it has no room to commit", root);
-    error_advise(error,
-                 "Make room as `moltctl status` says. The daemon then saves them, and ends.");
+        error, "%s is unmounted, but its daemon has changes that it cannot commit yet", root);
+    error_advise(error, "Make room or bring disks back, as `moltctl status` says. The daemon then "
+                        "saves them, and ends. SIGTERM would make it give them up.");
 }
 
 /* -EBUSY if a daemon says that the pool is mounted, or is still holding it after `waited`. */

@@ -122,7 +122,7 @@ int pool_serve(struct pool *pool, const char *mountpoint, bool (*is_mounted)(voi
 
 bool pool_must_hold(struct pool *pool)
 {
-    pool->holding = store_commit_awaits_room(pool->store, pool->holding);
+    pool->holding = store_commit_must_wait(pool->store);
     return pool->holding;
 }
 

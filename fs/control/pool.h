@@ -43,9 +43,9 @@ void pool_turn_end(struct pool *pool);
 int pool_serve(struct pool *pool, const char *mountpoint, bool (*is_mounted)(void *context),
                void *context, struct error *error);
 
-/* Once the mount has gone. Commits, and says whether changes that were accepted find no room. The
- * pool is then *holding* until a later call says no: closing it would lose them (invariant 11), and
- * commands are answered as under a mount. */
+/* Once the mount has gone. Commits, and says whether changes that were accepted find no room, or
+ * no disk. The pool is then *holding* until a later call says no: closing it would lose them
+ * (invariant 11), and commands are answered as under a mount. */
 bool pool_must_hold(struct pool *pool);
 bool pool_is_holding(const struct pool *pool);
 

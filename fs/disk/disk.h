@@ -74,6 +74,7 @@ struct disk_result {
     int64_t files, files_left;  /* probe: how many it may have; 0 and 0 if there is no limit */
     uint64_t filesystem;        /* probe: equal for disks that draw on the same space */
     bool read_only;             /* probe: its filesystem is mounted so */
+    int64_t meddled_at;         /* probe: when another program last touched the label, or 0 */
     struct disk_entry *entries; /* list: the caller frees them */
     size_t count;
     struct error note; /* attach, lock: why it failed, or else a warning about the location */

@@ -16,6 +16,7 @@
 #include "fs/disk/filesystem.h"
 #include "fs/disk/lock_file.h"
 #include "fs/disk/names.h"
+#include "meta/base/clock.h"
 
 #define DRAFT_SUFFIX ".new" /* no object's name has a dot */
 #define FOLDER_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
@@ -30,11 +31,12 @@ struct site {
     uint64_t filesystem;
     bool in_memory;
 
-    pthread_mutex_t label_mutex; /* held to replace an object, or to change the next four */
+    pthread_mutex_t label_mutex; /* held to replace an object, or to change the next five */
     bool locked;
     struct lock_file lock_file;
     int label_fd; /* held open so that no other file gets its inode number; -1 without a label */
     _Atomic uint64_t label_inode;
+    int64_t label_changed; /* its ctime, when it became ours */
 
     pthread_mutex_t folder_mutex; /* held to make a folder */
     struct name_set folders;      /* known to be durable */
@@ -128,6 +130,11 @@ static void set_label(struct site *site, int fd, uint64_t inode)
     site->label_inode = inode;
 }
 
+static int64_t change_time(const struct stat *file)
+{
+    return file->st_ctim.tv_sec * SECOND_NS + file->st_ctim.tv_nsec;
+}
+
 /* Takes the label that is there now as the site's own. -ENOENT: none is, and nothing changes. */
 static int adopt_label(struct site *site)
 {
@@ -136,11 +143,13 @@ static int adopt_label(struct site *site)
         return -errno;
     struct stat label;
     int rc = syscall_outcome(fstat(fd, &label));
-    if (rc)
+    if (rc) {
         close(fd);
-    else
-        set_label(site, fd, label.st_ino);
-    return rc;
+        return rc;
+    }
+    set_label(site, fd, label.st_ino);
+    site->label_changed = change_time(&label);
+    return 0;
 }
 
 int site_refresh(struct site *site)
@@ -205,6 +214,19 @@ int site_check(struct site *site)
     return is_unchanged(site) && site->label_inode ? 0 : -ENODEV;
 }
 
+/* A backup that is copied over the disk writes the label in place, and may restore its mtime. A
+ * label that is being replaced is left to the next look. */
+static int64_t meddled_at(struct site *site)
+{
+    if (pthread_mutex_trylock(&site->label_mutex))
+        return 0;
+    struct stat label;
+    bool meddled = site->label_fd >= 0 && !fstat(site->label_fd, &label) &&
+                   change_time(&label) != site->label_changed;
+    pthread_mutex_unlock(&site->label_mutex);
+    return meddled ? change_time(&label) : 0;
+}
+
 int site_probe(struct site *site, struct disk_result *result)
 {
     if (!is_unchanged(site))
@@ -218,6 +240,7 @@ int site_probe(struct site *site, struct disk_result *result)
     result->files_left = result->files ? (int64_t)filesystem.f_favail : 0;
     result->read_only = filesystem.f_flag & ST_RDONLY;
     result->filesystem = site->filesystem;
+    result->meddled_at = meddled_at(site);
     return 0;
 }
 

@@ -263,16 +263,17 @@ static void unmount(struct session *session)
         shelf_free(session->requests.shelf);
 }
 
-/* Stays until the last changes have found room, or another signal gives them up. */
+/* Stays until the last changes have found a disk with room, or another signal gives them up. */
 static void hold_changes(struct session *session)
 {
     const struct timespec rest = {HOLD_RETRY_SECONDS};
     for (bool first = true; pool_must_hold(session->pool); first = false) {
         if (first)
-            log_line(LOG_ERR,
-                     "no room to commit the last changes to %s: waiting for some. See `moltctl "
-                     "status`. SIGTERM now would give them up",
-                     session->root);
+            log_line(
+                LOG_ERR,
+                "cannot commit the last changes to %s: waiting for disks or room. See `moltctl "
+                "status`. SIGTERM now would give them up",
+                session->root);
         int signal = sigtimedwait(&session->signals, NULL, &rest);
         if (signal == SIGTERM || signal == SIGINT)
             return;

@@ -1,4 +1,5 @@
-/* Verifies each holder's copy of the snapshot and of the journal since. */
+#include "fs/store/audit.h"
+
 #include "fs/store/commit.h"
 #include "fs/store/holders.h"
 #include "fs/store/jobs.h"
@@ -23,16 +24,14 @@ static int follow(void *context, struct record *record)
     return 0;
 }
 
-static int verify_records(struct store *store, struct member *holder, struct segment_id from,
-                          int64_t last)
+int audit_records(struct store *store, struct member *disk, struct segment_id from, int64_t last)
 {
     struct catalog catalog = {0};
     struct chain chain = {from.first, last};
-    int err = catalog_add(&catalog, holder);
+    int err = catalog_add(&catalog, disk);
     if (!err)
         err = scan_journal(
-            &(struct scan){
-                store->pool.id, &store->lineage, {1, {holder}}, &catalog, follow, &chain},
+            &(struct scan){store->pool.id, &store->lineage, {1, {disk}}, &catalog, follow, &chain},
             from);
     catalog_free(&catalog);
     return first_error(err, chain.next > last ? 0 : -EBADMSG);
@@ -56,7 +55,7 @@ static int audit(struct store *store, void (*bad)(void *, struct member *, const
     for (int i = 0; i < holders.count; i++) {
         struct member *holder = holders.members[i];
         const int outcomes[] = {snapshot_verify(store, holder, snapshot),
-                                verify_records(store, holder, snapshot.replay, last)};
+                                audit_records(store, holder, snapshot.replay, last)};
         for (size_t part = 0; part < COUNT_OF(outcomes); part++) {
             if (failure_proves_nothing(outcomes[part]))
                 err = outcomes[part];

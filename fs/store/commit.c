@@ -228,20 +228,23 @@ int store_commit(struct store *store)
     return commit_run(store, 0);
 }
 
-static bool has_unsaved_files(struct store *store)
+/* A pool that another host has taken over, or whose meta.db has failed, commits nothing more. */
+static bool may_save_files(struct store *store)
 {
     store_lock(store);
     bool unsaved = store->files_changed && store->journal.claimed && !meta_failure(store->meta);
+    FOR_EACH_MEMBER (store, member)
+        unsaved &= !member->fenced;
     store_unlock(store);
     return unsaved;
 }
 
-bool store_commit_awaits_room(struct store *store, bool awaited)
+bool store_commit_must_wait(struct store *store)
 {
     int err = store_commit(store);
-    if (err && err != -ENOSPC && has_unsaved_files(store))
-        err = commit_run(store, COMMIT_FORCE); /* disks are out, and the rest may be full */
-    return (err == -ENOSPC || (err && awaited)) && has_unsaved_files(store);
+    if (err && err != -ENOSPC && may_save_files(store))
+        err = commit_run(store, COMMIT_FORCE); /* disks are out */
+    return err && may_save_files(store);
 }
 
 int store_sync(struct store *store)

@@ -158,6 +158,21 @@ static int refuse_unusable(const struct finding *finding, struct error *error)
     return 0;
 }
 
+/* Two openings that came to nothing may each have given the next id to a new disk. */
+static bool is_namesake(const struct discovery *discovery, const struct finding *finding)
+{
+    const struct label *label = &finding->label;
+    if (lineage_lists(&discovery->newest->lineage, lineage_tip(&label->lineage).id))
+        return false;
+    for (size_t i = 0; i < discovery->count; i++) {
+        const struct label *other = &discovery->findings[i].label;
+        if (!discovery->findings[i].cause && other->disk == label->disk &&
+            other->generation == label->generation && label_mark(other) != label_mark(label))
+            return true;
+    }
+    return false;
+}
+
 static int refuse_twin(const struct discovery *discovery, const struct finding *finding,
                        struct error *error)
 {
@@ -225,6 +240,12 @@ static int conclude(struct discovery *discovery, struct branches *branches, stru
 {
     int err = branches_follow(branches, error);
     discovery->newest = branches->best ? &branches->best->label : NULL;
+    for (size_t i = 0; !err && i < discovery->count; i++) {
+        struct finding *finding = &discovery->findings[i];
+        if (!finding->cause && finding != branches->best && finding->label.version >= 2 &&
+            is_namesake(discovery, finding))
+            finding->cause = -FINDING_FORKED;
+    }
     for (size_t i = 0; !err && i < discovery->count; i++) {
         const struct finding *finding = &discovery->findings[i];
         const struct lineage *lineage = &finding->label.lineage;

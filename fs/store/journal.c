@@ -4,6 +4,7 @@
 #include "fs/store/catalog.h"
 #include "fs/store/holders.h"
 #include "fs/store/record.h"
+#include "fs/store/shed.h"
 #include "fs/store/snapshot.h"
 #include "fs/store/space.h"
 
@@ -207,16 +208,34 @@ static int append(struct entry *entry)
     return err;
 }
 
-/* Under snapshot_lock, with a snapshot staged. */
-static int renew_staged(struct entry *entry, bool force)
+/* Locked. */
+static void forgive_all(struct store *store)
+{
+    FOR_EACH_MEMBER (store, member)
+        member->shunned = false;
+}
+
+static int renew_on_any(struct entry *entry, bool force)
 {
     int err = -EAGAIN;
-    entry->whole = true;
     for (int tries = 0; err == -EAGAIN && tries <= entry->store->last_member; tries++) {
         label_newcomers(entry->store);
         err = renew_once(entry, force);
     }
     return err;
+}
+
+/* Under snapshot_lock, with a snapshot staged. */
+static int renew_staged(struct entry *entry, bool force)
+{
+    entry->whole = true;
+    int err = renew_on_any(entry, force);
+    if (err != -ENOSPC || !shed_spare_copies(entry->store))
+        return err;
+    store_lock(entry->store);
+    forgive_all(entry->store);
+    store_unlock(entry->store);
+    return renew_on_any(entry, force);
 }
 
 /* A journal that is `sound`, and merely long, goes on growing if no snapshot can be staged. */
@@ -255,8 +274,7 @@ int journal_write(struct store *store, const void *changeset, size_t size, unsig
         .whole = flags & COMMIT_ROTATE,
     };
     store_lock(store);
-    FOR_EACH_MEMBER (store, member)
-        member->shunned = false;
+    forgive_all(store);
     bool sound = holders_choose(store, &entry.holders) && !journal->renew &&
                  (flags & COMMIT_FORCE || entry.holders.count > store->largest_r);
     bool too_long = space_journal_excess(store) >= 0;

@@ -2,7 +2,7 @@ libmolt_a_SOURCES += \
 	fs/store/admin.h \
 	fs/store/append.c fs/store/append.h \
 	fs/store/arrival.c fs/store/arrival.h \
-	fs/store/audit.c \
+	fs/store/audit.c fs/store/audit.h \
 	fs/store/block.c fs/store/block.h \
 	fs/store/branch.c fs/store/branch.h \
 	fs/store/cache.c fs/store/cache.h \
@@ -47,6 +47,7 @@ libmolt_a_SOURCES += \
 	fs/store/scan.c fs/store/scan.h \
 	fs/store/seal.c fs/store/seal.h \
 	fs/store/settings.c fs/store/settings.h \
+	fs/store/shed.c fs/store/shed.h \
 	fs/store/snapshot.c fs/store/snapshot.h \
 	fs/store/space.c fs/store/space.h \
 	fs/store/standing.c fs/store/standing.h \

@@ -197,6 +197,17 @@ int member_read_object(struct member *member, const char *name, int64_t most, st
     return err;
 }
 
+int member_sync_object(struct member *member, const char *name)
+{
+    struct disk_request request = {DISK_WRITE, DISK_SYNC, .buffer = buffer_new(1)};
+    if (!request.buffer)
+        return -ENOMEM;
+    snprintf(request.name, sizeof request.name, "%s", name);
+    int err = disk_finish(member_start(member, &request), member->patience, NULL);
+    buffer_release(request.buffer);
+    return err;
+}
+
 int member_replace_object(struct member *member, const char *name, struct buffer *bytes)
 {
     struct disk_request request = {DISK_REPLACE, .buffer = bytes, .length = bytes->size};

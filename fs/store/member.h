@@ -117,6 +117,9 @@ int member_ask(struct member *member, enum disk_verb verb, const char *name,
 int member_read_object(struct member *member, const char *name, int64_t most,
                        struct buffer **bytes);
 
+/* Makes an object durable as it is. */
+int member_sync_object(struct member *member, const char *name);
+
 /* Replaces a whole object, durably. */
 int member_replace_object(struct member *member, const char *name, struct buffer *bytes);
 

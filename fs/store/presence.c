@@ -87,6 +87,7 @@ void member_went(struct store *store, struct member *member, int cause)
     snprintf(member->why_missing, sizeof member->why_missing, "%s",
              unplugged ? "its label is gone" : finding_explain(cause));
     store->stall_moves += member->stalled;
+    member->fenced = cause == -DISK_FENCED;
     member->present = member->stalled = member->labelled = false;
     member->row.missing_since = incident_begin(store, member);
     if (unplugged)
@@ -110,7 +111,7 @@ static void rejoin(struct store *store, struct member *member)
 void presence_came(struct store *store, struct member *member)
 {
     member->present = true;
-    member->absence_noted = false;
+    member->absence_noted = member->fenced = false;
     member->why_missing[0] = '\0';
     incident_pause(store, member,
                    member->row.missing_since ? member->row.missing_since

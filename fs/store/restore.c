@@ -27,13 +27,9 @@ static int sync_last_segment(const struct restoring *restoring, struct member *h
     if (restoring->store->options.access == STORE_READ_ONLY)
         return 0;
     const struct catalog *catalog = &restoring->catalog;
-    struct disk_request request = {DISK_WRITE, DISK_SYNC, .buffer = buffer_new(1)};
-    if (!request.buffer)
-        return -ENOMEM;
-    segment_name(catalog->segments[catalog->segment_count - 1], request.name);
-    int err = disk_finish(member_start(holder, &request), holder->patience, NULL);
-    buffer_release(request.buffer);
-    return err;
+    char name[DISK_NAME_MAX];
+    segment_name(catalog->segments[catalog->segment_count - 1], name);
+    return member_sync_object(holder, name);
 }
 
 static int64_t journal_size_on(struct member *holder, const struct catalog *catalog)

@@ -464,7 +464,8 @@ void space_refresh(struct store *store)
             member_refresh(store, member);
     store->journal_budget = budget_at_present(store);
     store->fits = space_fits(store, KEEP_RESERVE);
-    store->unsealed_limit = store->journal_budget / 2 + fits_at_worst(store);
+    /* An unmount without disks may journal them all, and they must then still fit as blocks. */
+    store->unsealed_limit = store->journal_budget / 2 + fits_at_worst(store) / 2;
     store->growth_room = space_for_growth(store);
 }
 

@@ -51,6 +51,7 @@ struct member {
     atomic_bool present; /* it has our label, we hold its lock, and it answers */
     atomic_bool stalled; /* present, but slow while others answer: writes go around it */
     char why_missing[128];
+    bool fenced;       /* another host has taken it over */
     int refusal;       /* why the last try to take it back failed */
     uint64_t rejected; /* the mark of its label, if the opening found it forked */
     int64_t stalled_at;
@@ -61,6 +62,7 @@ struct member {
     int64_t verify_until; /* if it was found behind: the last file that it may lack */
 
     bool labelled;        /* by this opening */
+    int64_t meddled_at;   /* as the last probe that saw another program's hand had it */
     int64_t foreign_from; /* if not 0, its journal files from this epoch on are another branch's */
     bool holder;
     int64_t journal_end; /* the last record that it is known to have */

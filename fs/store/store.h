@@ -107,9 +107,9 @@ int store_read_ahead_depth(struct store *store);
 /* Makes every change so far durable, with full redundancy (invariant 1). */
 int store_commit(struct store *store);
 
-/* Commits. Says whether that failed, with changes to files still in memory, only for want of room,
- * so that a later try may save them. */
-bool store_commit_awaits_room(struct store *store, bool awaited);
+/* Commits, with fewer copies if disks are out. Says whether changes to files are still only in
+ * memory, for want of room or of any disk, so that a later try may save them. */
+bool store_commit_must_wait(struct store *store);
 
 /* As store_commit, and first seals the open blocks, so that the views show all data. Those that
  * have no room stay in the journal, where they are as safe, and that is no error. */

@@ -125,7 +125,7 @@ def holding(tmpfs, make_pool):
     for disk in pool.disks:
         intrude(disk.parent)
     run("fusermount3", "-u", pool.mnt)
-    wait_until(lambda: "waiting for some" in pool.log(), "the daemon to find no room")
+    wait_until(lambda: "waiting for disks or room" in pool.log(), "the daemon to find no room")
     return pool
 
 
@@ -148,6 +148,18 @@ def test_it_also_outlasts_disks_that_are_away_meanwhile(holding):
         (disk.parent / "intruder").unlink()
     holding.reap(status=None)
     assert (holding.mount().mnt / "file").read_bytes() == seeded_bytes(200_000)
+
+
+def test_and_every_disk_being_gone_at_the_unmount(pool):
+    pool.ctl("set", "commit-interval=60s")
+    write_file(pool.mnt / "file", seeded_bytes(200_000))
+    away = [disk.rename(disk.with_name(f"{disk.name}-away")) for disk in pool.disks]
+    run("fusermount3", "-u", pool.mnt)
+    wait_until(lambda: "waiting for disks or room" in pool.log(), "the daemon to find no disk")
+    for disk, place in zip(away, pool.disks):
+        disk.rename(place)
+    pool.reap(status=None)
+    assert (pool.mount().mnt / "file").read_bytes() == seeded_bytes(200_000)
 
 
 def test_a_signal_gives_those_changes_up(holding):

@@ -240,6 +240,7 @@ static int layer_run(struct disk_backend *backend, const struct disk_request *re
         result->available = available(drive);
         result->read_only = drive->read_only && drive->says_read_only && !drive->fuse;
         result->filesystem = (uint64_t)drive->number;
+        result->meddled_at = 0; /* copies for trials are made of links, by the real clock */
     }
     return rc;
 }

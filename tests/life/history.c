@@ -162,8 +162,11 @@ static bool swap_disk(struct life *life, struct drive *drive, const char *kind)
 
 bool history_old_disk(struct life *life, struct drive *drive)
 {
-    return need_image(life) && drive->in_image && may_rewind(life, drive, false) &&
-           swap_disk(life, drive, "image");
+    if (!need_image(life) || !drive->in_image || !may_rewind(life, drive, false) ||
+        !swap_disk(life, drive, "image"))
+        return false;
+    life->database_hurt |= life->database_old;
+    return true;
 }
 
 bool history_forked_disk(struct life *life, struct drive *drive)
@@ -222,14 +225,16 @@ static bool swap_database(struct life *life, const char *kind)
     return life->rewound = true;
 }
 
-/* An old one is brought up to date, unless it no longer leads to the disks. */
+/* An old one is brought up to date, unless it no longer leads to the disks, or old disks side with
+ * it so that a person has to choose. */
 bool history_old_database(struct life *life, struct drive *offered)
 {
     (void)offered;
+    bool rewound = life->rewound;
     if (!need_image(life) || !swap_database(life, "image"))
         return false;
-    life->database_hurt |= life->rearranged;
-    return true;
+    life->database_hurt |= life->rearranged || rewound;
+    return life->database_old = true;
 }
 
 bool history_forked_database(struct life *life, struct drive *offered)

@@ -31,6 +31,20 @@ static bool is_mounted(void *context)
     return context;
 }
 
+static void forget_lost_additions(struct life *life)
+{
+    struct store_info *info = NULL;
+    if (store_info_get(life->store, &info))
+        return;
+    FOR_EACH_DRIVE (life, drive) {
+        bool listed = false;
+        for (size_t i = 0; i < info->disk_count; i++)
+            listed |= drive_at(life, info->disks[i].row.location) == drive;
+        drive->member &= listed;
+    }
+    store_info_free(info);
+}
+
 int host_mount(struct life *life, enum store_access access, struct error *error)
 {
     struct pool_options options = {{life->root.text, access}};
@@ -49,11 +63,13 @@ int host_mount(struct life *life, enum store_access access, struct error *error)
     oracle_recognise(life);
     if (life_is_down(life))
         return error_set(error, -EIO, "the power went");
+    if (life->unplaced)
+        forget_lost_additions(life);
     store_lock(life->store);
     life->model.changed = !store_is_read_only(life->store); /* a writable opening commits */
     store_unlock(life->store);
     if (life->model.changed && !host_commit(life))
-        life->database_hurt = life->crashed = life->closed_short = false;
+        life->database_hurt = life->database_old = life->crashed = life->closed_short = false;
     return 0;
 }
 
@@ -172,6 +188,7 @@ json_t *host_run(struct life *life, const char *format, ...)
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
     life_note(life, "moltctl %s%s", line, life->pool ? "" : " (not mounted)");
+    bool rearranges = !strncmp(line, "disk ", strlen("disk "));
 
     struct request request;
     struct error error = {0};
@@ -179,6 +196,7 @@ json_t *host_run(struct life *life, const char *format, ...)
     json_t *result = err ? call_failure(err, &error) : run(life, &request);
     request_clear(&request);
     ledger_require(result, "allocate");
+    life->unplaced |= rearranges && result_errno(result) == ENOSPC;
     if (result_errno(result))
         life_note(life, "  %s. %s", result_error(result, "cause"), result_error(result, "next"));
     oracle_survey(life);

@@ -97,17 +97,18 @@ struct life {
     /* What has been broken. */
     struct spell spells[SPELLS_MAX];
     int spell_count;
-    uint64_t unmended;    /* the lasting faults since the pool was last seen whole */
-    bool latent;          /* some of them the pool need not have met */
-    bool rewound;         /* one of them put a disk or the database back in time */
-    bool database_hurt;   /* a mount may ask for `recover` */
-    bool database_rotten; /* and it has not been rebuilt since */
-    bool rot_met;         /* during this step */
-    int mounts_on_rot;    /* that met it, and could have seen to it */
-    bool crashed;         /* since the last writable mount */
-    bool unplaced;        /* a `disk online` has failed, so a crash may forget where that disk is */
-    bool closed_short;    /* of disks, since then: its last commit may be on very few */
-    int database_full;    /* the number of the fault that fills it, or 0 */
+    uint64_t unmended;      /* the lasting faults since the pool was last seen whole */
+    bool latent;            /* some of them the pool need not have met */
+    bool rewound;           /* one of them put a disk or the database back in time */
+    bool database_hurt;     /* a mount may ask for `recover` */
+    bool database_old;      /* it is an image, and no mount has committed since */
+    bool database_rotten;   /* and it has not been rebuilt since */
+    bool rot_met;           /* during this step */
+    int mounts_on_rot;      /* that met it, and could have seen to it */
+    bool crashed;           /* since the last writable mount */
+    bool unplaced;          /* a `disk` command found no room to commit, so a crash may undo it */
+    bool closed_short;      /* of disks, since then: its last commit may be on very few */
+    int database_full;      /* the number of the fault that fills it, or 0 */
     int64_t branched_after; /* model.acknowledged when the pool was forked */
     bool has_image, has_branch;
     bool rearranged; /* a disk has been added or moved since the image was taken */

@@ -93,7 +93,6 @@ json_t *operator_run(struct life *life, const char *command)
     size_t lost_count = life->lost_count;
     note_request(life, drive, command);
     json_t *result = fill_in_and_run(life, command, drive);
-    life->unplaced |= starts_with(command, "disk online") && result_errno(result) == ENOSPC;
     if (result_errno(result) == EBUSY && !strstr(command, "--wait")) { /* refused */
         drive->given_up = given_up;
         life->lost_count = lost_count;

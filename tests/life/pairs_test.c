@@ -174,6 +174,33 @@ static void disks_that_joined_after_a_fork_count_against_its_database(void **sta
     assert_int_equal(rig_open(rig), -EEXIST);
 }
 
+static void two_new_disks_that_were_given_one_id_do_not_stop_a_recovery(void **state)
+{
+    struct rig *rig = *state;
+    open_with_data(rig);
+    rig_close(rig);
+    rig_crash(rig, SETTLE_KEEP_ALL);
+    rig_copy(rig, ".", "../copy");
+
+    for (int disk = 1; disk <= RIG_DISKS; disk++)
+        fault_add(rig->power,
+                  (struct fault){FAULT_EIO, rig_disk_name(disk).text, .on = FAULT_ON_WRITES});
+    for (int disk = RIG_DISKS + 1; disk <= RIG_DISKS_MAX; disk++) {
+        rig_remove_database(rig);
+        rig_overlay(rig, "../copy", ".");
+        assert_int_equal(rig_open(rig), 0);
+        struct text path = rig_path(rig, "disk%d", disk);
+        assert_int_equal(store_disks_add(rig->store, &(struct new_disk){path.text, "default"}, 1,
+                                         (struct warner){0}, NULL),
+                         0);
+        rig_crash(rig, SETTLE_KEEP_ALL);
+    }
+    fault_remove_all(rig->power);
+    rig_remove_database(rig);
+    assert_int_equal(rig_recover(rig), 0);
+    rig_check_files(rig);
+}
+
 static void *wake_disks(void *rig)
 {
     threads_sleep(20 * SECOND_NS);
@@ -227,6 +254,7 @@ int main(void)
         RIG_TEST(a_check_outlasts_a_disk_that_fails_during_it),
         RIG_TEST(damaged_files_go_by_their_present_names_while_commits_fail),
         RIG_TEST(disks_that_joined_after_a_fork_count_against_its_database),
+        RIG_TEST(two_new_disks_that_were_given_one_id_do_not_stop_a_recovery),
         RIG_TEST(disks_that_wake_late_fail_no_fsync_and_no_unmount),
     };
     threads_start(1, stuck);

@@ -307,6 +307,43 @@ static void holders_that_a_backup_was_copied_over_are_renewed(void **state)
     rig_check_files(rig);
 }
 
+/* Waits for the clock that stamps files to move, however coarse it is. */
+static void overlay_visibly(struct rig *rig, const char *copy, int disk)
+{
+    struct stat before;
+    struct stat after;
+    struct text label = rig_path(rig, "disk%d/" DISK_LABEL, disk);
+    assert_int_equal(stat(label.text, &before), 0);
+    do {
+        rig_overlay(rig, copy, rig_disk_name(disk).text);
+        assert_int_equal(stat(label.text, &after), 0);
+    } while (!memcmp(&before.st_ctim, &after.st_ctim, sizeof after.st_ctim));
+    assert_int_equal(before.st_ino, after.st_ino);
+}
+
+static void so_are_they_under_a_mount(void **state)
+{
+    struct rig *rig = *state;
+    rig_open(rig);
+    rig_write(rig, "a", 0, 100);
+    rig_fsync(rig);
+    int holders[] = {rig_holder(rig, 0), rig_holder(rig, 1), rig_holder(rig, 2)};
+    const char *const copies[] = {"../first", "../second"};
+    for (int i = 0; i < 2; i++)
+        rig_copy(rig, rig_disk_name(holders[i]).text, copies[i]);
+    rig_write(rig, "b", 0, 100);
+    rig_fsync(rig);
+    for (int i = 0; i < 2; i++)
+        overlay_visibly(rig, copies[i], holders[i]);
+
+    assert_int_equal(store_tick(rig->store), 0);
+    rig_crash(rig, SETTLE_KEEP_ALL);
+    rig_take_disk(rig, holders[2]);
+    rig_remove_database(rig);
+    assert_int_equal(rig_recover(rig), 0);
+    rig_check_files(rig);
+}
+
 static void a_segment_with_a_wrong_name_ends_no_other(void **state)
 {
     struct rig *rig = *state;
@@ -447,6 +484,7 @@ int main(void)
         RIG_TEST(a_backup_that_is_unpacked_over_the_pool_is_the_pool),
         RIG_TEST(the_database_names_a_new_disk_after_a_power_cut),
         RIG_TEST(holders_that_a_backup_was_copied_over_are_renewed),
+        RIG_TEST(so_are_they_under_a_mount),
         RIG_TEST(a_segment_with_a_wrong_name_ends_no_other),
         RIG_TEST(nor_does_an_empty_one),
         RIG_TEST(a_rescue_that_was_tried_on_copies_does_not_win),

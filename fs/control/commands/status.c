@@ -34,7 +34,7 @@ static void put_identity(struct call *call, const struct store_info *info)
     call_put(call, "full", json_boolean(health_is_full(info)));
     if (pool_is_holding(call->pool))
         call_warn(call, "The pool is unmounted, but its last changes are only in the daemon's "
-                        "memory until there is room for them.");
+                        "memory until a disk is there and has room for them.");
     if (read_only)
         call_warn(call, "The pool takes no writes: %s. %s", info->why_read_only.cause,
                   info->why_read_only.next);
