@@ -83,6 +83,7 @@ static void condemn(void *context, struct member *holder, const char *what)
     struct store *store = context;
     store_lock(store);
     holder->row.errors.checksum++;
+    holder->copy_damaged = holder->doubted = true;
     holder->row_changed = store->journal.renew = true;
     store_event(store, strcmp(what, "journal") != 0 ? "bad-snapshot" : "bad-journal", holder->path,
                 "the copy of the %s on disk %d is damaged, and is written anew", what,

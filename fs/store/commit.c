@@ -2,6 +2,7 @@
 
 #include "fs/store/append.h"
 #include "fs/store/condition.h"
+#include "fs/store/doubt.h"
 #include "fs/store/garbage.h"
 #include "fs/store/gate.h"
 #include "fs/store/headroom.h"
@@ -97,9 +98,11 @@ static void follow_up(struct store *store)
     store->dirty_since = 0;
     store->version++;
     store->journal.recorded = true;
-    if (store->journal.head.acknowledged == store->journal.head.sequence)
-        garbage_commit(store);
     marks_committed(store);
+    if (store->journal.head.acknowledged == store->journal.head.sequence) {
+        garbage_commit(store);
+        doubt_settle(store);
+    }
     /* meta.db is what finds the disks, so it has to keep up with what the labels say of them. */
     if (store->synced_generation != store->label_generation)
         meta_sync(store->meta);

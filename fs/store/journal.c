@@ -129,6 +129,8 @@ static void snapshot_adopt(struct store *store, struct snapshot_id id, int64_t s
 {
     struct journal *journal = &store->journal;
     store_lock(store);
+    FOR_EACH_MEMBER (store, member)
+        member->copy_damaged = false; /* each has the new snapshot, or is behind the head */
     journal->unsettled = false;
     journal->snapshot = id;
     journal->snapshot_bytes = size;

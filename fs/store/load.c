@@ -8,6 +8,7 @@
 #include "fs/store/block.h"
 #include "fs/store/cache.h"
 #include "fs/store/condition.h"
+#include "fs/store/doubt.h"
 #include "fs/store/legacy.h"
 #include "fs/store/placement.h"
 #include "fs/store/presence.h"
@@ -44,6 +45,7 @@ static void take_present(struct store *store, struct member *member, struct find
     const char *location = member_location_of(store, member->path);
     member_exchange(member, finding->disk);
     member->journal_end = finding->disk->journal_end;
+    member->copy_damaged = member->doubted = finding->disk->copy_damaged;
     arrival_admit(store, member, finding);
     member->present = true;
     member->was_forgotten = member->row.missing_since && !member->used;
@@ -115,6 +117,7 @@ static int load_members(struct store *store, struct discovery *discovery, bool c
         member->row_changed |= !clean && !member->row.unswept;
         member->row.unswept |= !clean;
     }
+    doubt_load(store);
     return first_error(err, meta_failure(store->meta));
 }
 

@@ -14,6 +14,7 @@ libmolt_a_SOURCES += \
 	fs/store/decode.c fs/store/decode.h \
 	fs/store/devices.c fs/store/devices.h \
 	fs/store/discover.c fs/store/discover.h \
+	fs/store/doubt.c fs/store/doubt.h \
 	fs/store/fetch.c fs/store/fetch.h \
 	fs/store/raw.c fs/store/raw.h \
 	fs/store/trailer.c fs/store/trailer.h \

@@ -53,6 +53,7 @@ void marks_note(struct store *store, const struct block_row *block, struct sight
         marked || has_room(store) ? idmap_add(&store->marks, now.file, sizeof *mark + size) : NULL;
     if (!mark)
         return;
+    store->members[now.disk]->doubted = true;
     mark->block = now.id;
     mark->written = false;
     mark->size = size;

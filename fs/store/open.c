@@ -8,6 +8,7 @@
 #include "fs/store/cache.h"
 #include "fs/store/commit.h"
 #include "fs/store/condition.h"
+#include "fs/store/doubt.h"
 #include "fs/store/garbage.h"
 #include "fs/store/gate.h"
 #include "fs/store/headroom.h"
@@ -289,6 +290,7 @@ int store_close(struct store *store)
         return 0;
     upkeep_stop(store);
     int err = finish(store);
+    doubt_save(store);
     store_free(store);
     return err;
 }

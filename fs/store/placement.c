@@ -184,12 +184,15 @@ static int choose(struct store *store, const struct wish *wish, struct domain_se
     return best->row.id;
 }
 
-/* The disk that replaces one which is leaving: the last to join its domain, if that came later. */
+/* The disk that replaces one which is leaving: of those that joined its domain later, the one with
+ * most to lend. */
 static struct member *successor_of(const struct store *store, const struct member *leaver)
 {
     struct member *successor = NULL;
     FOR_EACH_MEMBER (store, member)
-        if (member->domain == leaver->domain && member->row.id > leaver->row.id)
+        if (member->domain == leaver->domain && member->row.id > leaver->row.id &&
+            (!successor || space_for_block(store, member, KEEP_NOTHING) >
+                               space_for_block(store, successor, KEEP_NOTHING)))
             successor = member;
     return leaver->row.role == ROLE_ACTIVE ? NULL : successor;
 }

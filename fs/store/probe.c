@@ -6,6 +6,7 @@
 #include "fs/store/arrival.h"
 #include "fs/store/block.h"
 #include "fs/store/condition.h"
+#include "fs/store/doubt.h"
 #include "fs/store/headroom.h"
 #include "fs/store/notes.h"
 #include "fs/store/presence.h"
@@ -15,13 +16,14 @@
 #define PATIENCE_PROBE (SECOND_NS / 2)
 
 /* Locked. Blocks never change, so a backup that is copied over a disk leaves them as they are. It
- * takes the label and the journal back in time. */
+ * takes the label and the journal back in time, and brings back files that were deleted. */
 static void note_meddling(struct store *store, struct member *member, int64_t when)
 {
     if (!when || when == member->meddled_at)
         return;
     member->meddled_at = when;
-    store->journal.relabel = true;
+    member->misses++;
+    member->row.unswept = member->row_changed = store->journal.relabel = true;
     store->journal.renew |= member->holder;
 }
 
@@ -233,6 +235,7 @@ void probe_disks(struct store *store, bool eager)
     headroom_look(store);
     space_refresh(store);
     notes_publish_presence(store);
+    doubt_save(store);
     if (notes_are_pending(store))
         worker_wake(store->committer);
     store_unlock(store);

@@ -184,9 +184,11 @@ static int fetch_snapshot(struct restoring *restoring, struct snapshot_id id)
             return err;
         if (!err && good < 0)
             good = i;
-        if (err && err != -ENOENT && err != -ETIMEDOUT && !may_be_unfinished(restoring, id))
-            store_event(restoring->store, "bad-snapshot", holder->path,
-                        "the copy of %s on this disk is damaged, and was not used", name);
+        if (!err || err == -ENOENT || err == -ETIMEDOUT || may_be_unfinished(restoring, id))
+            continue;
+        holder->copy_damaged = true;
+        store_event(restoring->store, "bad-snapshot", holder->path,
+                    "the copy of %s on this disk is damaged, and was not used", name);
     }
     return good < 0 ? -ESTALE : 0;
 }

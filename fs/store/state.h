@@ -61,11 +61,14 @@ struct member {
     int64_t misses;       /* how often a file may have been left behind on it */
     int64_t verify_until; /* if it was found behind: the last file that it may lack */
 
+    bool doubted, doubt_saved; /* it has damage that no commit has recorded; see doubt.h */
+
     bool labelled;        /* by this opening */
     int64_t meddled_at;   /* as the last probe that saw another program's hand had it */
     int64_t foreign_from; /* if not 0, its journal files from this epoch on are another branch's */
     bool holder;
     int64_t journal_end; /* the last record that it is known to have */
+    bool copy_damaged;   /* its journal or snapshot is, and has not been renewed since */
     bool shunned;        /* it failed as a holder in the commit under way */
 
     uint64_t filesystem;

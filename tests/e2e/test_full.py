@@ -173,3 +173,23 @@ def test_the_journal_stays_short_when_its_share_outgrows_full_disks(tmpfs, make_
         os.fsync(descriptor)
     os.close(descriptor)
     assert_intact(pool.remount(), files)
+
+
+def test_two_disks_of_one_domain_are_replaced_at_once_by_their_likes(tmpfs, make_pool):
+    sizes = {"a1": 6, "a2": 6, "n1": 6, "n2": 6, "b": 24, "c": 24, "d": 24}
+    at = {name: tmpfs(name, size) / name for name, size in sizes.items()}
+    pool = make_pool(create=False)
+    pool.disks += [at[name] for name in ("a1", "a2", "b", "c", "d")]
+    pool.ctl("create", "--narrow", "3+1", "--wide", "3+1", "--block-size", "64K",
+             *pool.disks[2:], "--domain", "a", *pool.disks[:2])
+    files = fill(pool.mount(), MIB // 2)[0]
+    fill_with_names(pool)
+    pool.unmount()
+    old = pool.column("SELECT id FROM disks WHERE domain = 'a'")
+    for disk in pool.disks[:2]:
+        disk.rename(disk.with_name("lost"))
+    for disk, name in zip(old, ("n1", "n2"), strict=True):
+        pool.ctl("disk replace", disk, at[name])
+    pool.mount().ctl("wait")
+    assert pool.status()["health"] == "healthy"
+    assert_intact(pool, files)

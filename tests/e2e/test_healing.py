@@ -61,6 +61,22 @@ def test_a_reader_gets_past_a_bad_block_and_has_it_rebuilt(pool, harm):
     assert Path(rebuilt).read_bytes()[:block["bytes"]] == original[:block["bytes"]]
 
 
+def test_damage_that_a_read_only_mount_met_outlasts_it(pool):
+    expected = fill(pool)
+    block = blocks_of_a_stripe(pool)[0]
+    pool.unmount()
+    flip(block["path"])
+    assert_same_tree(expected, pool.mount("ro").mnt)
+    pool.unmount()
+    status = pool.status()
+    assert (status["health"], status["may_fail"]) == ("degraded", 1)
+
+    pool.mount().ctl("wait")
+    assert pool.sql("SELECT * FROM events WHERE kind = 'repaired'")
+    assert_well(pool, expected)
+    assert not list(pool.path.glob("doubt-*"))
+
+
 @pytest.mark.parametrize("checksum", ["crc32c", "sha256"])
 def test_scrub_finds_every_kind_of_harm_in_data_and_parity(make_pool, checksum):
     pool = make_pool(narrow="3+2", wide="6+2", checksum=checksum).mount()

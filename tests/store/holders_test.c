@@ -317,6 +317,48 @@ static void damaged_copies_are_passed_over_and_reported(void **state)
     rig_check_pool(rig);
 }
 
+static void check_copies_counted(struct rig *rig, int copies)
+{
+    assert_int_equal(rig_health(rig).journal_copies, copies);
+    assert_true(rig_health(rig).spare_domains < copies);
+}
+
+static void invariant_12_a_damaged_copy_does_not_count_until_it_is_renewed(void **state)
+{
+    struct rig *rig = *state;
+    const char *const parts[] = {"snapshot/*", "journal/*"};
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        struct trio holders = open_and_commit(rig);
+        assert_int_equal(fault_flip_file(rig_newest(rig, holders.disks[0], parts[i]).text, 100), 0);
+        fault_add(rig->power, (struct fault){FAULT_ENOSPC, NULL, "snapshot/", FAULT_ON_WRITES});
+        assert_int_equal(store_scrub_journal(rig->store), -ENOSPC);
+        check_copies_counted(rig, RIG_R);
+        store_probe(rig->store);
+        rig_crash(rig, SETTLE_DROP_ALL);
+        fault_remove_all(rig->power);
+
+        rig_open_as(rig, STORE_READ_ONLY);
+        check_copies_counted(rig, RIG_R);
+        rig_close(rig);
+        rig_open(rig);
+        rig_work(rig);
+        rig_close(rig);
+        rig_open_as(rig, STORE_READ_ONLY);
+        assert_int_equal(rig_health(rig).spare_domains, RIG_R);
+        rig_close(rig);
+    }
+}
+
+static void nor_does_a_snapshot_that_an_opening_finds_damaged(void **state)
+{
+    struct rig *rig = *state;
+    struct trio holders = open_and_commit(rig);
+    rig_crash(rig, SETTLE_DROP_ALL);
+    assert_int_equal(fault_flip_file(rig_newest(rig, holders.disks[0], "snapshot/*").text, 100), 0);
+    rig_open_as(rig, STORE_READ_ONLY);
+    check_copies_counted(rig, RIG_R);
+}
+
 static void invariant_6_an_old_database_is_brought_up_to_date(void **state)
 {
     struct rig *rig = *state;
@@ -438,6 +480,8 @@ int main(void)
         RIG_TEST(invariant_1_no_record_rests_on_one_that_was_never_synced),
         RIG_TEST(a_segment_that_cannot_be_read_is_not_taken_for_the_end),
         RIG_TEST(damaged_copies_are_passed_over_and_reported),
+        RIG_TEST(invariant_12_a_damaged_copy_does_not_count_until_it_is_renewed),
+        RIG_TEST(nor_does_a_snapshot_that_an_opening_finds_damaged),
         RIG_TEST(invariant_6_an_old_database_is_brought_up_to_date),
         RIG_TEST(invariant_1_a_forced_commit_does_not_leave_one_copy),
         RIG_TEST(a_commit_that_fails_is_reported_until_one_succeeds),

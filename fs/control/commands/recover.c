@@ -17,6 +17,14 @@ static int refuse_read_only(struct call *call, const struct error *why)
     return -EROFS;
 }
 
+static int refuse_uncommitted(struct call *call, const char *root, int cause)
+{
+    error_write_cause(&call->error, "%s was rebuilt and can be read, but cannot be written to: %s",
+                      root, strerror(-cause));
+    error_advise(&call->error, "Mount it, and do as `moltctl status POOL` says.");
+    return cause;
+}
+
 static int put_outcome(struct call *call)
 {
     struct health health;
@@ -45,7 +53,9 @@ static int rebuild(struct call *call, const struct pool_options *options,
         call->store = pool_store(call->pool);
         call->adapt = pool_adapt(call->pool);
         err = put_outcome(call);
-        err = first_error(err, pool_close(call->pool));
+        int closed = pool_close(call->pool);
+        if (!err && closed)
+            err = refuse_uncommitted(call, options->store.root, closed);
     } else {
         ground_abandon(&ground, disks);
     }

@@ -210,7 +210,8 @@ static void warn_of_disk(struct call *call, const struct disk_info *disk)
     if (row->unverified_from)
         call_warn(
             call,
-            "Disk %d was found behind the pool, and does not count until it has been verified.",
+            "Disk %d was found behind the pool or damaged, and does not count until it has been "
+            "verified.",
             row->id);
     if (errors >= DISK_ERRORS_TOLERATED && row->role == ROLE_ACTIVE)
         call_warn(call,
