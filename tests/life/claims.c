@@ -38,7 +38,7 @@ static void check_disk(struct life *life, const json_t *status, const json_t *di
     bool online = !strcmp(state, "online");
     bool serves = strcmp(state, "missing") != 0 && strcmp(state, "failed") != 0;
     drive->member = true;
-    /* One that has failed again and again is tried only after a while. */
+    /* One that has failed again and again, or slept through its trial, is tried after a while. */
     drive->unseen = strstr(result_text(disk, "why_missing"), "mount the pool again") ||
                     (drive->unseen && !drive->read_only && !strcmp(state, "read-only"));
     drive->id = (int)json_integer_value(json_object_get(disk, "id"));
@@ -67,12 +67,14 @@ static void check_disks(struct life *life, const json_t *status, const bool refu
     const json_t *disks = json_object_get(status, "disks");
     FOR_EACH_DRIVE (life, drive) {
         drive->refused &= !drive->unseen; /* one that returns is given another try */
-        drive->member = drive->unseen = false;
+        drive->member = false;
     }
     for (size_t i = 0; i < json_array_size(disks); i++) {
         const json_t *disk = json_array_get(disks, i);
         check_disk(life, status, disk, refused[drive_at(life, result_text(disk, "path"))->number]);
     }
+    FOR_EACH_DRIVE (life, drive)
+        drive->unseen &= drive->member;
 }
 
 static void check_damage(struct life *life, const json_t *status, uint32_t unreadable)

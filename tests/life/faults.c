@@ -288,6 +288,8 @@ void faults_strike(struct life *life)
     else
         life->unmended |= UINT64_C(1) << fault;
     oracle_survey(life);
+    if (!rows[fault].lift && !life_is_down(life) && dice_one_in(&life->dice, 3))
+        claims_check(life, CLAIMS_TRIAL); /* before the pool has mended it */
 }
 
 /* In the order of the rows, so that the power is safe before a command is run. */

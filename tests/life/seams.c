@@ -58,6 +58,18 @@ int __wrap_disk_open(const char *location, const struct disk_options *options, s
     return __real_disk_open(location, &wrapped, disk, error);
 }
 
+/* A command opens a pool that a mount would refuse. */
+static bool lacks_commits(struct store *store, int err, const struct error *error)
+{
+    static const char cause[] = "the disks present lack";
+    struct store_info *info = NULL;
+    if (err)
+        return err == -ENXIO && strstr(error->cause, cause);
+    bool lacks = !store_info_get(store, &info) && strstr(info->why_read_only.cause, cause);
+    store_info_free(info);
+    return lacks;
+}
+
 int __wrap_store_open(const struct store_options *options, struct store **store,
                       struct error *error)
 {
@@ -67,8 +79,7 @@ int __wrap_store_open(const struct store_options *options, struct store **store,
     /* meta.db is not synced, so a crash may leave too little of it to find the disks by. */
     bool astray = err == -EBADMSG || (err == -ENXIO && strstr(error->cause, "names is present"));
     attached->database_hurt |= astray && attached->crashed;
-    attached->database_hurt |=
-        attached->closed_short && err == -ENXIO && strstr(error->cause, "the disks present lack");
+    attached->database_hurt |= attached->closed_short && lacks_commits(*store, err, error);
     oracle_survey(attached);
     return err;
 }

@@ -4,6 +4,7 @@
 
 #include "fs/store/commit.h"
 #include "fs/store/format.h"
+#include "fs/store/jobs.h"
 #include "tests/crash/rig.h"
 
 struct trio {
