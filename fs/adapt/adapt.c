@@ -370,10 +370,16 @@ static int count_conversions(struct store *store, bool saver_settled,
     return err;
 }
 
+/* Under its lock. */
+static bool is_blocked(const struct adapt *adapt)
+{
+    return adapt->obstacle.cause[0] && !adapt->done;
+}
+
 bool adapt_is_blocked(struct adapt *adapt)
 {
     pthread_mutex_lock(&adapt->lock);
-    bool blocked = adapt->obstacle.cause[0] && !adapt->done;
+    bool blocked = is_blocked(adapt);
     pthread_mutex_unlock(&adapt->lock);
     return blocked;
 }
@@ -383,7 +389,7 @@ int adapt_progress(struct adapt *adapt, struct adapt_progress *progress)
     struct store *store = adapt->store;
     pthread_mutex_lock(&adapt->lock);
     *progress = (struct adapt_progress){adapt->activity, .done = adapt->done, .seconds_left = -1};
-    progress->blocked = adapt->obstacle.cause[0] && !adapt->done;
+    progress->blocked = is_blocked(adapt);
     if (progress->blocked)
         progress->why_blocked = adapt->obstacle;
     bool saver_settled = adapt->saver_settled;

@@ -47,10 +47,7 @@ static int count_domains(struct store *store, bool (*counts)(const struct member
     struct domain_set seen = {0};
     int count = 0;
     FOR_EACH_MEMBER (store, member)
-        if (counts(member) && !seen.taken[member->domain]) {
-            seen.taken[member->domain] = true;
-            count++;
-        }
+        count += counts(member) && domain_set_add(&seen, member->domain);
     return count;
 }
 

@@ -41,10 +41,8 @@ static int count_domains(const struct holders *holders)
 {
     struct domain_set seen = {0};
     int count = 0;
-    for (int i = 0; i < holders->count; i++) {
-        count += !seen.taken[holders->members[i]->domain];
-        seen.taken[holders->members[i]->domain] = true;
-    }
+    for (int i = 0; i < holders->count; i++)
+        count += domain_set_add(&seen, holders->members[i]->domain);
     return count;
 }
 
@@ -161,8 +159,7 @@ static int finish_labels(struct store *store, const struct batch *batch)
         }
         store_lock(store);
         note_label(store, member);
-        count += !labelled.taken[member->domain];
-        labelled.taken[member->domain] = true;
+        count += domain_set_add(&labelled, member->domain);
         store_unlock(store);
     }
     store_lock(store);

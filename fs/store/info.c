@@ -126,10 +126,8 @@ static int count_journal_copies(struct store *store, int without)
     int copies = 0;
     FOR_EACH_MEMBER (store, member)
         if (member->holder && member->present && member->row.id != without &&
-            !member->copy_damaged && member->journal_end >= store->journal.head.sequence) {
-            copies += !seen.taken[member->domain];
-            seen.taken[member->domain] = true;
-        }
+            !member->copy_damaged && member->journal_end >= store->journal.head.sequence)
+            copies += domain_set_add(&seen, member->domain);
     return store->stale ? 0 : copies;
 }
 

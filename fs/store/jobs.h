@@ -21,6 +21,14 @@ struct domain_set {
     bool taken[POOL_MAX_DISKS];
 };
 
+/* Says whether the domain is new to the set. */
+static inline bool domain_set_add(struct domain_set *set, int domain)
+{
+    bool fresh = !set->taken[domain];
+    set->taken[domain] = true;
+    return fresh;
+}
+
 /* How much of a disk a new block must leave alone. Each includes those after it. */
 enum keep {
     KEEP_RESERVE,    /* all that users' writes leave */

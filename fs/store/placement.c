@@ -45,10 +45,8 @@ static int count_domains(const struct store *store, uint64_t groups, struct filt
     int count = 0;
     FOR_EACH_MEMBER (store, member)
         if (is_in(groups, member) && member->row.role == ROLE_ACTIVE &&
-            !seen.taken[member->domain] && passes(store, member, filter)) {
-            seen.taken[member->domain] = true;
-            count++;
-        }
+            passes(store, member, filter))
+            count += domain_set_add(&seen, member->domain);
     return count;
 }
 

@@ -13,9 +13,7 @@ struct hearing {
 void domain_tally_add(struct domain_tally *tally, int disk)
 {
     const struct label_member *member = label_member(tally->label, disk);
-    tally->count += !member || !tally->seen.taken[member->domain];
-    if (member)
-        tally->seen.taken[member->domain] = true;
+    tally->count += !member || domain_set_add(&tally->seen, member->domain);
 }
 
 static bool lies_where_said(const struct label *label, const struct finding *finding)
@@ -47,17 +45,24 @@ static bool hear_member(const struct branches *branches, const struct finding *f
     return false;
 }
 
+static int count_holders(const struct label *label)
+{
+    int holders = 0;
+    for (size_t i = 0; i < label->member_count; i++)
+        holders += label->members[i].holder;
+    return holders;
+}
+
 enum standing standing_of(const struct branches *branches, const struct finding *finding)
 {
     const struct label *label = &finding->label;
-    struct hearing hearing = {{label}, {label}, {label}, -1};
+    struct hearing hearing = {{label}, {label}, {label}, count_holders(label) - 1};
     hearing.database_knows =
         branches->database && lineage_covers(branches->database, &label->lineage);
     for (size_t i = 0; i < label->member_count; i++) {
         const struct label_member *member = &label->members[i];
         bool knows = hear_member(branches, finding, member, &hearing);
         domain_tally_add(knows ? &hearing.knowing : &hearing.lacking, member->id);
-        hearing.tolerated += member->holder;
     }
     int lead = hearing.denying.count - hearing.knowing.count;
     if (hearing.database_knows)
@@ -66,14 +71,6 @@ enum standing standing_of(const struct branches *branches, const struct finding 
     if (lead > 0 && hearing.lacking.count > hearing.tolerated && !hearing.looked_amiss)
         return STANDING_REFUTED;
     return lead > 0 || (hearing.database_denies && lead >= -1) ? STANDING_DOUBTED : STANDING_SOUND;
-}
-
-static int count_holders(const struct label *label)
-{
-    int holders = 0;
-    for (size_t i = 0; i < label->member_count; i++)
-        holders += label->members[i].holder;
-    return holders;
 }
 
 bool standing_is_abandoned(const struct branches *branches, const struct finding *finding)
