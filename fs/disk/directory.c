@@ -400,8 +400,10 @@ static int directory_read_now(struct disk_backend *backend, const char *name, in
     struct iovec vector = {bytes, length};
     ssize_t got = directory->in_memory ? pread(fd, bytes, length, offset)
                                        : preadv2(fd, &vector, 1, offset, RWF_NOWAIT);
+    /* Some kernels also give 0 for bytes that are not cached. */
+    off_t size = got ? -1 : lseek(fd, 0, SEEK_END);
     descriptors_give_back(&directory->cache, file);
-    return got == (ssize_t)length ? 0 : -EAGAIN;
+    return got == (ssize_t)length ? 0 : size >= 0 && size <= offset ? -ENODATA : -EAGAIN;
 }
 
 static void directory_close(struct disk_backend *backend)

@@ -438,9 +438,11 @@ void disk_abandon(struct disk_op *op)
 int disk_read_now(struct disk *disk, const char *name, int64_t offset, void *bytes, size_t length)
 {
     struct disk_backend *backend = disk->backend;
-    if (disk->delay || offset < 0 || !backend->ops->read_now ||
-        backend->ops->read_now(backend, name, offset, bytes, length))
+    if (disk->delay || offset < 0 || !backend->ops->read_now)
         return -EAGAIN;
+    int err = backend->ops->read_now(backend, name, offset, bytes, length);
+    if (err)
+        return err;
     atomic_fetch_add_explicit(&disk->direct_reads, 1, memory_order_relaxed);
     atomic_fetch_add_explicit(&disk->direct_bytes, (int64_t)length, memory_order_relaxed);
     return 0;

@@ -118,7 +118,8 @@ bool disk_await(struct disk_op *op, int64_t patience);
 /* Gives up on a request. One that has not begun never will; one that has may still take effect. */
 void disk_abandon(struct disk_op *op);
 
-/* Reads on the calling thread, if that cannot block. Any failure is -EAGAIN: use the queue. */
+/* Reads on the calling thread, if that cannot block. -ENODATA: the object ends before `offset`. Any
+ * other failure is -EAGAIN: use the queue. */
 int disk_read_now(struct disk *disk, const char *name, int64_t offset, void *bytes, size_t length);
 
 /* Whether a request has been running for longer than `patience` nanoseconds. */

@@ -130,9 +130,9 @@ static void set_label(struct site *site, int fd, uint64_t inode)
     site->label_inode = inode;
 }
 
-static int64_t change_time(const struct stat *file)
+static int64_t change_time(const struct statx *file)
 {
-    return file->st_ctim.tv_sec * SECOND_NS + file->st_ctim.tv_nsec;
+    return file->stx_ctime.tv_sec * SECOND_NS + file->stx_ctime.tv_nsec;
 }
 
 /* Takes the label that is there now as the site's own. -ENOENT: none is, and nothing changes. */
@@ -141,13 +141,14 @@ static int adopt_label(struct site *site)
     int fd = openat(site->fd, DISK_LABEL, O_PATH | O_CLOEXEC | O_NOFOLLOW);
     if (fd < 0)
         return -errno;
-    struct stat label;
-    int rc = syscall_outcome(fstat(fd, &label));
+    struct statx label; /* a cache may only have guessed the ctime of a rename */
+    int rc = syscall_outcome(
+        statx(fd, "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_INO | STATX_CTIME, &label));
     if (rc) {
         close(fd);
         return rc;
     }
-    set_label(site, fd, label.st_ino);
+    set_label(site, fd, label.stx_ino);
     site->label_changed = change_time(&label);
     return 0;
 }
@@ -220,8 +221,9 @@ static int64_t meddled_at(struct site *site)
 {
     if (pthread_mutex_trylock(&site->label_mutex))
         return 0;
-    struct stat label;
-    bool meddled = site->label_fd >= 0 && !fstat(site->label_fd, &label) &&
+    struct statx label;
+    bool meddled = site->label_fd >= 0 &&
+                   !statx(site->label_fd, "", AT_EMPTY_PATH, STATX_CTIME, &label) &&
                    change_time(&label) != site->label_changed;
     pthread_mutex_unlock(&site->label_mutex);
     return meddled ? change_time(&label) : 0;

@@ -138,6 +138,27 @@ void arrival_admit(struct store *store, struct member *member, const struct find
     store_unlock(store);
 }
 
+void arrival_note_meddling(struct store *store, struct member *member, int64_t when)
+{
+    if (!when || when == member->meddled_at)
+        return;
+    member->meddled_at = when;
+    member->misses++;
+    member->row.unswept = member->row_changed = member->doubted = true;
+    member->copy_damaged |= member->holder;
+    store->journal.renew |= member->holder;
+    store->journal.relabel = true;
+    store->version++;
+    if (!member->used)
+        return;
+    member->row.unverified_from = 1;
+    member->verify_until = store->last_file;
+    store_event(store, "bad-label", member->path,
+                "another program has touched the label of disk %d, which is not counted until its "
+                "blocks are verified",
+                member->row.id);
+}
+
 int arrival_purge(struct member *member, int64_t epoch)
 {
     struct catalog catalog = {0};

@@ -2,7 +2,8 @@
  * is of this branch of the pool's history, and where the pool left it (invariant 14).
  *
  * A disk that is behind, as an old image is, is read but not counted until each of its blocks has
- * been verified; jobs.h has store_verify_next for that. Called without the store lock. */
+ * been verified; jobs.h has store_verify_next for that. Called without the store lock, unless they
+ * say otherwise. */
 #ifndef MOLT_STORE_ARRIVAL_H
 #define MOLT_STORE_ARRIVAL_H
 
@@ -17,6 +18,10 @@ int arrival_check(struct store *store, const struct member *member, struct findi
 /* Before the member counts as present. Sees whether it is behind, and notes what of its journal has
  * to go. The member has the finding's queue by now. */
 void arrival_admit(struct store *store, struct member *member, const struct finding *finding);
+
+/* Locked. Takes a present member for an old image if a probe saw, at `when`, another program's hand
+ * on its label: a backup may have been copied over it. */
+void arrival_note_meddling(struct store *store, struct member *member, int64_t when);
 
 /* Deletes a member's journal files from `epoch` on, which could pass for this branch's once it has
  * been labelled. */

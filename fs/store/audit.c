@@ -91,6 +91,31 @@ static void condemn(void *context, struct member *holder, const char *what)
     store_unlock(store);
 }
 
+static bool has_lost_last_record(const struct journal *journal, struct member *holder)
+{
+    uint8_t page[FORMAT_PAGE];
+    char name[DISK_NAME_MAX];
+    struct record record;
+    segment_name(journal->segment, name);
+    int err = member_read_now(holder, name, journal->last_offset, page, sizeof page);
+    if (err)
+        return err == -ENODATA;
+    record_peek(page, &record);
+    return record.head.sequence != journal->head.sequence;
+}
+
+void audit_last_record(struct store *store)
+{
+    struct holders holders = {0};
+    store_lock(store);
+    if (store->journal.offset && !store->journal.renew)
+        holders_present(store, &holders);
+    store_unlock(store);
+    for (int i = 0; i < holders.count; i++)
+        if (has_lost_last_record(&store->journal, holders.members[i]))
+            condemn(store, holders.members[i], "journal");
+}
+
 static void scrub_database(struct store *store)
 {
     struct meta *reader = NULL;

@@ -235,7 +235,7 @@ int store_commit(struct store *store)
 static bool may_save_files(struct store *store)
 {
     store_lock(store);
-    bool unsaved = store->files_changed && store->journal.claimed && !meta_failure(store->meta);
+    bool unsaved = store->files_changed && !meta_failure(store->meta);
     FOR_EACH_MEMBER (store, member)
         unsaved &= !member->fenced;
     store_unlock(store);

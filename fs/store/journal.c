@@ -1,6 +1,7 @@
 #include "fs/store/journal.h"
 
 #include "fs/store/append.h"
+#include "fs/store/audit.h"
 #include "fs/store/catalog.h"
 #include "fs/store/holders.h"
 #include "fs/store/record.h"
@@ -110,6 +111,7 @@ static void entry_acknowledge(const struct entry *entry)
     for (int i = 0; i < entry->holders.count; i++)
         entry->holders.members[i]->journal_end = journal->head.sequence;
     journal->segment = entry->segment;
+    journal->last_offset = entry->offset;
     journal->offset = entry->offset + (int64_t)entry->record.size;
     journal->allocated = entry->allocated;
     journal->bytes += (int64_t)entry->record.size;
@@ -275,6 +277,7 @@ int journal_write(struct store *store, const void *changeset, size_t size, unsig
                    .changeset_size = size},
         .whole = flags & COMMIT_ROTATE,
     };
+    audit_last_record(store);
     store_lock(store);
     forgive_all(store);
     bool sound = holders_choose(store, &entry.holders) && !journal->renew &&

@@ -29,10 +29,9 @@ static int begin(struct store *store, struct error *error)
 static int end(struct store *store, int err, struct error *error)
 {
     if (!err && (err = commit_run(store, COMMIT_FORCE)) && error) {
-        error_write_cause(error, "the change was made, but cannot be committed: %s",
-                          strerror(-err));
-        error_advise(error, "A running daemon commits it once it can. See `moltctl status` before "
-                            "giving the command again.");
+        error_write_cause(error, "the change to the disks cannot be committed: %s", strerror(-err));
+        error_advise(error, "A mounted pool keeps it, and commits it once it can. See `moltctl "
+                            "status` before giving the command again.");
     }
     pthread_mutex_unlock(&store->admin_lock);
     return error_default(error, err, "cannot change the pool's disks");

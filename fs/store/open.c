@@ -271,7 +271,7 @@ static int finish(struct store *store)
 {
     int err = commit_run(store, COMMIT_SEAL_ALL);
     /* What is still in memory is better kept with too few copies than not at all. */
-    if (err && store->journal.claimed && !meta_failure(store->meta)) {
+    if (err && (store->journal.claimed || store->files_changed) && !meta_failure(store->meta)) {
         int forced = commit_run(store, COMMIT_FORCE);
         err = forced || store->journal.owed ? err : 0;
     }

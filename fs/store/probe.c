@@ -15,22 +15,10 @@
 
 #define PATIENCE_PROBE (SECOND_NS / 2)
 
-/* Locked. Blocks never change, so a backup that is copied over a disk leaves them as they are. It
- * takes the label and the journal back in time, and brings back files that were deleted. */
-static void note_meddling(struct store *store, struct member *member, int64_t when)
-{
-    if (!when || when == member->meddled_at)
-        return;
-    member->meddled_at = when;
-    member->misses++;
-    member->row.unswept = member->row_changed = store->journal.relabel = true;
-    store->journal.renew |= member->holder;
-}
-
 /* Locked. */
 static void take_space(struct store *store, struct member *member, const struct disk_result *space)
 {
-    note_meddling(store, member, space->meddled_at);
+    arrival_note_meddling(store, member, space->meddled_at);
     member->filesystem = space->filesystem;
     space_observe_files(member, space);
     space_observe(store, member, space->total, space->available);

@@ -101,6 +101,7 @@ struct journal {
     struct meta_head head;
     struct segment_id segment;
     int64_t offset, allocated; /* in that segment; an offset of 0 starts a new one */
+    int64_t last_offset;       /* of the head's record, if that is in this segment */
     bool claimed;              /* the disks are labelled with our epoch */
     bool recorded;             /* meta.db has this opening */
     bool relabel;              /* the labels are out of date */

@@ -90,6 +90,7 @@ static void reading_now_needs_an_open_file(void **state)
     fill_pattern(expected, 1, 50, 50);
     assert_memory_equal(got, expected, 50);
     assert_int_equal(disk_read_now(disk, BLOCK, 51, got, 50), -EAGAIN);
+    assert_int_equal(disk_read_now(disk, BLOCK, 100, got, 50), -ENODATA);
 }
 
 static void descriptors_are_bounded_and_the_journal_keeps_its_own(void **state)

@@ -172,6 +172,22 @@ def test_a_mount_that_changed_nothing_ends_on_full_disks(holding):
     holding.mount().unmount(status=None)
 
 
+def test_one_that_deleted_a_file_waits_though_it_could_never_label_the_disks(holding):
+    for disk in holding.disks:
+        (disk.parent / "intruder").unlink()
+    holding.reap()
+    for disk in holding.disks:
+        intrude(disk.parent)
+    (holding.mount().mnt / "file").unlink()
+    waits = holding.log().count("waiting for disks")
+    run("fusermount3", "-u", holding.mnt)
+    wait_until(lambda: holding.log().count("waiting for disks") > waits, "the daemon to wait")
+    for disk in holding.disks:
+        (disk.parent / "intruder").unlink()
+    holding.reap()
+    assert not (holding.mount().mnt / "file").exists()
+
+
 def test_the_journal_leaves_room_for_the_snapshot_that_it_waits_for(tmpfs, make_pool):
     pool = make_pool(create=False)
     pool.path = tmpfs("home", SIZE) / "pool"

@@ -208,9 +208,11 @@ static int wrapper_read_now(struct disk_backend *backend, const char *name, int6
 {
     struct wrapper *wrapper = enter(backend);
     struct disk_backend *inner = wrapper->inner;
-    if (!inner->ops->read_now || outlet_is_threatened(wrapper->outlet, FAULT_ON(DISK_READ), name) ||
-        inner->ops->read_now(inner, name, offset, bytes, length))
+    if (!inner->ops->read_now || outlet_is_threatened(wrapper->outlet, FAULT_ON(DISK_READ), name))
         return leave(wrapper, -EAGAIN);
+    int rc = inner->ops->read_now(inner, name, offset, bytes, length);
+    if (rc)
+        return leave(wrapper, rc);
     wrapper->outlet->counts.reads++;
     wrapper->outlet->counts.bytes_read += (int64_t)length;
     return leave(wrapper, 0);

@@ -239,7 +239,8 @@ static int layer_run(struct disk_backend *backend, const struct disk_request *re
         result->total = drive->size;
         result->available = available(drive);
         result->read_only = drive->read_only && drive->says_read_only && !drive->fuse;
-        result->filesystem = (uint64_t)drive->number;
+        result->filesystem = UINT64_MAX - (uint64_t)drive->number; /* never that of meta.db */
+        result->files = result->files_left = 0;
         result->meddled_at = 0; /* copies for trials are made of links, by the real clock */
     }
     return rc;

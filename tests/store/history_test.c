@@ -321,18 +321,22 @@ static void overlay_visibly(struct rig *rig, const char *copy, int disk)
     assert_int_equal(before.st_ino, after.st_ino);
 }
 
+static void write_and_commit(struct rig *rig, const char *name)
+{
+    rig_write(rig, name, 0, 100);
+    rig_fsync(rig);
+}
+
 static void so_are_they_under_a_mount(void **state)
 {
     struct rig *rig = *state;
     rig_open(rig);
-    rig_write(rig, "a", 0, 100);
-    rig_fsync(rig);
+    write_and_commit(rig, "a");
     int holders[] = {rig_holder(rig, 0), rig_holder(rig, 1), rig_holder(rig, 2)};
     const char *const copies[] = {"../first", "../second"};
     for (int i = 0; i < 2; i++)
         rig_copy(rig, rig_disk_name(holders[i]).text, copies[i]);
-    rig_write(rig, "b", 0, 100);
-    rig_fsync(rig);
+    write_and_commit(rig, "b");
     for (int i = 0; i < 2; i++)
         overlay_visibly(rig, copies[i], holders[i]);
 
@@ -342,6 +346,44 @@ static void so_are_they_under_a_mount(void **state)
     rig_remove_database(rig);
     assert_int_equal(rig_recover(rig), 0);
     rig_check_files(rig);
+}
+
+static void a_segment_that_is_taken_back_under_a_mount_is_not_appended_to(void **state)
+{
+    struct rig *rig = *state;
+    for (int earlier = 1; earlier <= 8; earlier += 7) { /* the later has zeros written ahead */
+        rig_open(rig);
+        for (int i = 0; i < earlier; i++)
+            write_and_commit(rig, "a");
+        struct text journal;
+        snprintf(journal.text, sizeof journal.text, "disk%d/journal", rig_holder(rig, 0));
+        rig_copy(rig, journal.text, "../copy");
+        write_and_commit(rig, "b");
+        rig_overlay(rig, "../copy", journal.text);
+        write_and_commit(rig, "c");
+        rig_check_pool(rig);
+        put_away(rig);
+    }
+}
+
+static void a_disk_whose_label_is_touched_under_a_mount_is_verified(void **state)
+{
+    struct rig *rig = *state;
+    mount_and_write(rig, "a");
+    rig_open(rig);
+    int disk = rig_bystander(rig);
+    struct text name = rig_disk_name(disk);
+    rig_copy(rig, name.text, "../copy");
+    rig_write(rig, "b", 0, MODEL_FILE_SIZE);
+    rig_sync(rig);
+    assert_int_equal(unlink(rig_newest(rig, disk, "blocks/*/*").text), 0);
+    overlay_visibly(rig, "../copy", disk);
+
+    store_probe(rig->store);
+    assert_int_equal(rig_health(rig).spare_domains, RIG_R - 1);
+    rig_work(rig);
+    assert_int_equal(rig_health(rig).spare_domains, RIG_R);
+    rig_check_pool(rig);
 }
 
 static void a_segment_with_a_wrong_name_ends_no_other(void **state)
@@ -485,6 +527,8 @@ int main(void)
         RIG_TEST(the_database_names_a_new_disk_after_a_power_cut),
         RIG_TEST(holders_that_a_backup_was_copied_over_are_renewed),
         RIG_TEST(so_are_they_under_a_mount),
+        RIG_TEST(a_segment_that_is_taken_back_under_a_mount_is_not_appended_to),
+        RIG_TEST(a_disk_whose_label_is_touched_under_a_mount_is_verified),
         RIG_TEST(a_segment_with_a_wrong_name_ends_no_other),
         RIG_TEST(nor_does_an_empty_one),
         RIG_TEST(a_rescue_that_was_tried_on_copies_does_not_win),

@@ -203,7 +203,8 @@ static json_t *step_for_room(const struct store_info *info, const char *pool)
                            "a second copy of that file.",
                            format_size(info->space.database_lacks).text);
     if (!disks)
-        return call_text("Names fill the disks. Delete some files to make room.");
+        return call_text(
+            "Names, or other programs' files, fill the disks. Delete some to make room.");
     return call_format("Delete some files, or add %d disk%s: moltctl disk add %s DIR%s", disks,
                        plural(disks), pool, disks > 1 ? "..." : "");
 }
