@@ -166,7 +166,7 @@ static bool move(struct life *life, struct drive *drive)
     struct path path = path_of("%s/d%d-%d", life->world.text, drive->number, life->step);
     tree_move(drive->path.text, path.text);
     drive->path = path;
-    return drive->moved = drive->tainted = life->rearranged = true;
+    return drive->moved = drive->astray = drive->tainted = life->rearranged = true;
 }
 
 static void announce_move(struct life *life, struct drive *drive)

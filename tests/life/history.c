@@ -222,6 +222,8 @@ static bool swap_database(struct life *life, const char *kind)
     tree_remove(life->root.text);
     if (kind)
         tree_copy(in_home(life, kind, life->root.text).text, life->root.text, false);
+    FOR_EACH_DRIVE (life, drive)
+        drive->moved |= drive->astray; /* only meta.db knew */
     return life->rewound = true;
 }
 

@@ -115,6 +115,8 @@ int host_commit(struct life *life)
     if (!err && life->model.changed) {
         model_acknowledge(&life->model);
         life->unplaced = false;
+        FOR_EACH_DRIVE (life, drive)
+            drive->astray &= drive->moved;
     }
     return err;
 }

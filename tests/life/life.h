@@ -50,6 +50,7 @@ struct drive {
     /* What the pool has been told, or can know. */
     bool given_up, leaving;
     bool unseen;  /* it is back, and the pool may not have looked yet */
+    bool astray;  /* it has moved, and no commit has said where to */
     bool refused; /* a write, during this opening */
     bool tainted; /* it has lost something, and the pool has not been seen whole since */
 
