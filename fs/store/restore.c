@@ -102,6 +102,14 @@ static bool is_complete(const struct restoring *restoring, const struct replay *
     return complete;
 }
 
+/* A record cannot say that it was itself acknowledged, but a label or the old meta.db may. */
+static void recall_acknowledged(const struct restoring *restoring, struct meta_head *head)
+{
+    const struct discovery *discovery = restoring->discovery;
+    int64_t known = max64(discovery->furthest->acknowledged, discovery->database.acknowledged);
+    head->acknowledged = clamp64(known, head->acknowledged, head->sequence);
+}
+
 /* Takes over the result of a replay on meta.db, or of one on the copy that it was restored from. */
 static void adopt(struct store *store, struct replay *replay)
 {
@@ -152,6 +160,7 @@ static int rebuild_from_scratch(struct restoring *restoring, struct snapshot_id 
         restoring->falls_short = true;
         err = -ESTALE;
     }
+    recall_acknowledged(restoring, &replay.head);
     if (!err)
         err = meta_commit(replay.meta, &replay.head);
     if (!err)
@@ -436,14 +445,22 @@ static int explain(const struct restoring *restoring, int err, struct error *err
     return error_default(error, err, "cannot bring meta.db up to date");
 }
 
+/* Files are ordered by their epochs, and meta.db may know of openings that no disk present saw. */
+static int64_t last_epoch(const struct restoring *restoring)
+{
+    const struct discovery *discovery = restoring->discovery;
+    int64_t on_disks = max64(discovery->epoch, restoring->last.epoch);
+    int64_t in_database =
+        max64(lineage_tip(&discovery->database).epoch, restoring->store->journal.head.replay.epoch);
+    return max64(on_disks, in_database);
+}
+
 static void take_journal_state(const struct restoring *restoring)
 {
     struct journal *journal = &restoring->store->journal;
     const struct catalog *catalog = &restoring->catalog;
-    const struct discovery *discovery = restoring->discovery;
-    int64_t known = max64(discovery->furthest->acknowledged, discovery->database.acknowledged);
-    journal->head.acknowledged = clamp64(known, journal->head.acknowledged, journal->head.sequence);
-    restoring->store->epoch = max64(discovery->epoch, restoring->last.epoch) + 1;
+    recall_acknowledged(restoring, &journal->head);
+    restoring->store->epoch = last_epoch(restoring) + 1;
     journal->renew = !restoring->alike;
     journal->unsettled = !restoring->clean;
     journal->segments = (int64_t)catalog->segment_count;

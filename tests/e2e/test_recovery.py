@@ -273,3 +273,14 @@ def test_the_manual_works(make_pool, prompt_unmounts, heading):
     assert f'"health": "{health}"' in moltctl("status", pool.mnt, "--json", status=None).stdout
     run("fusermount3", "-u", pool.mnt)
     moltctl("status", pool.path if pool.path.exists() else pool.root / "srv/rescued", status=None)
+
+
+def test_the_socket_of_a_killed_daemon_does_not_stop_a_recovery(pool):
+    expected = fill(pool)
+    pool.ctl("sync")
+    pool.kill()
+    for path in pool.path.iterdir():
+        if not path.is_socket():
+            path.unlink()
+    pool.ctl("recover", *pool.disks)
+    assert_well(pool.mount(), expected)

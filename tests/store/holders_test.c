@@ -148,6 +148,49 @@ static void invariant_13_an_unmount_with_too_few_disks_does_not_strand_the_other
     }
 }
 
+static void a_rebuild_remembers_that_the_last_commit_was_acknowledged(void **state)
+{
+    struct rig *rig = *state;
+    open_and_commit(rig);
+    rig_write(rig, "b", 0, 100);
+    rig_fsync(rig);
+    rig_crash(rig, SETTLE_KEEP_ALL);
+    rig_open_as(rig, STORE_READ_ONLY);
+    assert_int_equal(rig_ask(rig, "SELECT sequence - acknowledged FROM local_head"), 0);
+}
+
+static void fail_in_an_opening_of_its_own(struct rig *rig, int disk)
+{
+    assert_int_equal(rig_open_as(rig, STORE_ADMIN), 0);
+    assert_int_equal(store_disk_fail(rig->store, disk, &rig->error), 0);
+    rig_crash(rig, SETTLE_KEEP_ALL);
+}
+
+static void invariant_1_openings_that_only_the_database_knows_of_are_counted(void **state)
+{
+    struct rig *rig = *state;
+    struct trio holders = open_and_commit(rig);
+    int lost[] = {holders.disks[0], holders.disks[1]};
+    rig_close(rig);
+    rig_crash(rig, SETTLE_KEEP_ALL);
+    for (int disk = 1; disk <= RIG_DISKS; disk++)
+        if (disk != lost[0] && disk != lost[1])
+            rig_take_disk(rig, disk);
+    for (int i = 0; i < 3; i++)
+        fail_in_an_opening_of_its_own(rig, RIG_DISKS);
+
+    for (int disk = 1; disk <= RIG_DISKS; disk++)
+        (rig_has_disk(rig, disk) ? rig_take_disk : rig_return_disk)(rig, disk);
+    assert_int_equal(rig_open_as(rig, STORE_ADMIN), 0);
+    assert_int_equal(store_disk_online(rig->store, RIG_DISKS, NULL, false, &rig->error), 0);
+    rig_write(rig, "b", 0, 100);
+    assert_int_equal(rig_fsync(rig), 0);
+    rig_crash(rig, SETTLE_DROP_ALL);
+    rig_remove_database(rig);
+    assert_int_equal(rig_recover(rig), 0);
+    rig_check_files(rig);
+}
+
 static void invariant_1_holders_can_be_lost_one_after_another(void **state)
 {
     struct rig *rig = *state;
@@ -474,6 +517,8 @@ int main(void)
         RIG_TEST(a_record_that_the_pool_went_on_without_never_returns),
         RIG_TEST(a_commit_that_only_the_database_has_is_given_up_by_recover_alone),
         RIG_TEST(invariant_13_an_unmount_with_too_few_disks_does_not_strand_the_others),
+        RIG_TEST(a_rebuild_remembers_that_the_last_commit_was_acknowledged),
+        RIG_TEST(invariant_1_openings_that_only_the_database_knows_of_are_counted),
         RIG_TEST(invariant_1_holders_can_be_lost_one_after_another),
         RIG_TEST(invariant_6_recovering_from_disks_that_were_away_changes_no_disk),
         RIG_TEST(invariant_1_a_label_from_openings_cut_short_does_not_win),

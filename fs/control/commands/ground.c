@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "fs/control/home.h"
+#include "fs/control/wire.h"
 #include "meta/base/path.h"
 
 #define PRIVATE S_IRWXU
@@ -55,6 +56,14 @@ static bool is_empty_directory(int parent, const char *name)
     return empty;
 }
 
+/* A daemon that was killed leaves it. */
+static bool is_our_socket(int parent, const char *name)
+{
+    struct stat status;
+    return !strcmp(name, WIRE_SOCKET) && !fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) &&
+           S_ISSOCK(status.st_mode);
+}
+
 static bool may_stay(const struct ground *ground, const char *name, const struct joining *disks)
 {
     char path[POOL_PATH_MAX + sizeof((struct dirent *)0)->d_name];
@@ -62,7 +71,8 @@ static bool may_stay(const struct ground *ground, const char *name, const struct
     for (size_t i = 0; i < disks->count; i++)
         if (path_lies_in(disks->disks[i].location, path))
             return true;
-    return !strcmp(name, "lost+found") || is_empty_directory(ground->directory, name);
+    return !strcmp(name, "lost+found") || is_empty_directory(ground->directory, name) ||
+           is_our_socket(ground->directory, name);
 }
 
 /* A slip of the hand must not make somebody's home directory a pool, and private. */
