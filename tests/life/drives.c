@@ -181,8 +181,7 @@ static int change(struct layer *layer, const struct disk_request *request,
                   drive->number);
     if (drive->read_only && !drive->fuse) {
         /* Nobody may be waiting any more for a request that has slept. */
-        drive->refused |=
-            request->verb != DISK_REMOVE && threads_now() > drive->awake_at + SECOND_NS;
+        drive->refused |= request->length && threads_now() > drive->awake_at + SECOND_NS;
         return -EROFS;
     }
     struct path path = path_of("%s/%s", drive->path.text, request->name);
