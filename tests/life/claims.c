@@ -40,7 +40,8 @@ static void check_disk(struct life *life, const json_t *status, const json_t *di
     drive->member = true;
     /* One that has failed again and again, or slept through its trial, is tried after a while. */
     drive->unseen = strstr(result_text(disk, "why_missing"), "mount the pool again") ||
-                    (drive->unseen && !drive->read_only && !strcmp(state, "read-only"));
+                    (drive->unseen && !drive->read_only && !strcmp(state, "read-only")) ||
+                    (drive->unseen && !serves && drive->awake_at >= threads_now() - SECOND_NS);
     drive->id = (int)json_integer_value(json_object_get(disk, "id"));
     if (drive->foreign && drive->given_up && serves) /* taken back by force */
         drive->foreign = false;
