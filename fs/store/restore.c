@@ -408,9 +408,12 @@ static int restore_database(struct restoring *restoring)
     bool only_reading = verdict == USE_IF_ALONE && store->options.access == STORE_READ_ONLY;
     if ((err != -ESTALE && !(err == -ENOSPC && only_reading)) || !store->meta)
         return err;
-    if (verdict == REBUILD)
+    /* The disks are read again, and may have failed meanwhile. */
+    enum verdict second = REBUILD;
+    err = try_database(restoring, true, &second);
+    if (verdict == REBUILD || (second != USE && second != USE_IF_ALONE))
         mark_stale(store, "no whole copy of the journal leads on from meta.db or from a snapshot");
-    return try_database(restoring, true, &verdict);
+    return err;
 }
 
 static int explain(const struct restoring *restoring, int err, struct error *error)

@@ -339,6 +339,42 @@ static void a_segment_that_cannot_be_read_is_not_taken_for_the_end(void **state)
     rig_check_files(rig);
 }
 
+static bool is_up_to_date(struct rig *rig)
+{
+    struct store_info *info = NULL;
+    assert_int_equal(store_info_get(rig->store, &info), 0);
+    bool current = info && !info->stale;
+    store_info_free(info);
+    return current;
+}
+
+static void invariant_1_disks_that_stop_reading_during_an_opening_lose_nothing(void **state)
+{
+    struct rig *rig = *state;
+    open_and_commit(rig);
+    rig_write(rig, "b", 0, 100);
+    rig_fsync(rig);
+    rig_save(rig);
+    const char *const before[] = {"none", "snapshot/"}; /* what cannot be read from the start */
+    for (size_t i = 0; i < COUNT_OF(before); i++) {
+        for (int reads = 0, struck = true; struck; reads++) {
+            rig_restore(rig);
+            fault_add(rig->power, (struct fault){FAULT_EIO, NULL, before[i], FAULT_ON(DISK_READ)});
+            fault_add(rig->power,
+                      (struct fault){FAULT_EIO, NULL, "journal/", FAULT_ON(DISK_READ), reads});
+            rig->errors_expected = true;
+            struck = rig_open_as(rig, STORE_ADMIN) || !is_up_to_date(rig);
+            rig->errors_expected = false;
+            fault_remove_all(rig->power);
+            if (!struck)
+                rig_check_files(rig);
+            rig_crash(rig, SETTLE_KEEP_ALL);
+            assert_int_equal(rig_open(rig), 0);
+            rig_check_files(rig);
+        }
+    }
+}
+
 static void damaged_copies_are_passed_over_and_reported(void **state)
 {
     struct rig *rig = *state;
@@ -525,6 +561,7 @@ int main(void)
         RIG_TEST(an_abandoned_segment_does_not_hide_a_later_snapshot),
         RIG_TEST(invariant_1_no_record_rests_on_one_that_was_never_synced),
         RIG_TEST(a_segment_that_cannot_be_read_is_not_taken_for_the_end),
+        RIG_TEST(invariant_1_disks_that_stop_reading_during_an_opening_lose_nothing),
         RIG_TEST(damaged_copies_are_passed_over_and_reported),
         RIG_TEST(invariant_12_a_damaged_copy_does_not_count_until_it_is_renewed),
         RIG_TEST(nor_does_a_snapshot_that_an_opening_finds_damaged),
