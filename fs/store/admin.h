@@ -147,6 +147,9 @@ const struct group_row *store_groups(const struct store *store, int *count);
 /* Locked, for a change; the caller commits. Replaces the group that has this id. */
 int store_group_put(struct store *store, const struct group_row *group);
 
+/* Locked. -EINVAL: a target with `r` parities would leave too few domains to commit to. */
+int store_parities_check(const struct store *store, int r, struct error *error);
+
 /* Locked. The target of a stripe that has blocks on these groups, one bit each. */
 struct shape store_target(const struct store *store, uint64_t groups);
 

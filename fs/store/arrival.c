@@ -14,7 +14,8 @@ static int judge(const struct store *store, const struct label *label)
     bool behind = lineage_covers(&store->lineage, &label->lineage);
     if (!behind && !lineage_covers(&label->lineage, &store->lineage))
         return -FINDING_FORKED;
-    if (!store->journal.claimed &&
+    bool ours = lineage_tip(&label->lineage).id == lineage_tip(&store->lineage).id;
+    if (!store->journal.claimed && !ours &&
         (label->epoch >= store->epoch || label->generation > store->found_generation))
         return -FINDING_NEWER;
     if (legacy_went_on(store, label))

@@ -87,13 +87,22 @@ static int apply(struct store *store, const struct settings *settings, struct er
     return err ? err : store_commit(store);
 }
 
+int store_parities_check(const struct store *store, int r, struct error *error)
+{
+    if (r < store->domains_present)
+        return 0;
+    error_write_cause(error, "only %d failure domains are present: too few for %d parities",
+                      store->domains_present, r);
+    error_advise(error, "Bring the missing disks back first.");
+    return -EINVAL;
+}
+
 int store_settings_check(struct store *store, const struct settings *settings, struct warner warner,
                          struct error *error)
 {
     store_lock(store);
     bool same = same_codes(settings, &store->settings);
     int domains = store_domains(store, UINT64_MAX, false);
-    int present = store->domains_present;
     int r = (int)max64(settings->narrow.r, settings->wide.r);
     int lacking = r > space_highest_r(store) ? space_holders_lacking(store, r) : 0;
     store_unlock(store);
@@ -101,13 +110,10 @@ int store_settings_check(struct store *store, const struct settings *settings, s
     int err = same ? 0
                    : intake_codes(store->pool.construction, settings->narrow, settings->wide,
                                   domains, warner, error);
-    if (!err && !same && r >= present) {
-        err = error_set(error, -EINVAL,
-                        "only %d failure domains are present: too few for those "
-                        "codes",
-                        present);
-        error_advise(error, "Bring the missing disks back first.");
-    }
+    store_lock(store);
+    if (!err && !same)
+        err = store_parities_check(store, r, error);
+    store_unlock(store);
     if (!err && lacking) {
         err =
             error_set(error, -ENOSPC,

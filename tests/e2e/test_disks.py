@@ -386,3 +386,12 @@ def test_whole_domains_may_be_lost(make_pool):
     for disk in range(6, 12):
         pool.ctl("disk remove", disk)
     assert_well(pool, expected)
+
+
+def test_a_phase_that_the_disks_present_could_not_commit_is_refused(make_pool):
+    pool = make_pool(disks=3, narrow="1+2", wide="2+1").mount()
+    pool.ctl("phase", "default", "useful", "--wait")
+    pool.take_away(pool.disks[0])
+    assert not pool.status()["read_only"]
+    assert "too few for 2 parities" in pool.ctl("phase", "default", "wearout", status=1).stderr
+    write_file(pool.mnt / "later", b"still writable", sync=True)

@@ -107,7 +107,8 @@ void op_phase(struct life *life)
     int group = dice_below(&life->dice, life->groups);
     const char *phase = DICE_PICK(&life->dice, phases);
     const char *wait = dice_one_in(&life->dice, 3) ? " --wait" : "";
-    JUDGE(life, host_run(life, "phase POOL g%d %s%s", group, phase, wait), WHILE_WAITING);
+    JUDGE(life, host_run(life, "phase POOL g%d %s%s", group, phase, wait), WHILE_WAITING,
+          EINVAL); /* a disk that is slow or just back may be needed for more parities */
 }
 
 void op_set(struct life *life)

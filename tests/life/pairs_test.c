@@ -66,6 +66,23 @@ static void a_disk_that_had_no_room_for_its_label_can_hold_the_journal_later(voi
     assert_int_equal(rig_fsync(rig), 0);
 }
 
+static void a_disk_may_return_to_an_opening_that_could_label_only_a_few(void **state)
+{
+    struct rig *rig = *state;
+    open_with_data(rig);
+    rig_close(rig);
+    for (int disk = RIG_R + 1; disk <= RIG_DISKS; disk++)
+        fault_add(rig->power,
+                  (struct fault){FAULT_ENOSPC, rig_disk_name(disk).text, .on = FAULT_ON_WRITES});
+    rig_open(rig);
+    rig_take_disk(rig, 1);
+    store_probe(rig->store);
+    rig_return_disk(rig, 1);
+    store_probe(rig->store);
+    assert_int_equal(rig_disk(rig, 1).state, DISK_ONLINE);
+    fault_remove_all(rig->power);
+}
+
 /* Returns that holder. */
 static int crash_with_a_record_on_one_holder(struct rig *rig)
 {
@@ -249,6 +266,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(damage_to_a_commit_on_few_disks_does_not_strand_the_rest),
         RIG_TEST(a_disk_that_had_no_room_for_its_label_can_hold_the_journal_later),
+        RIG_TEST(a_disk_may_return_to_an_opening_that_could_label_only_a_few),
         RIG_TEST(a_record_on_one_holder_is_not_counted_as_safe),
         RIG_TEST(disks_given_up_do_not_make_such_a_record_look_acknowledged),
         RIG_TEST(a_check_outlasts_a_disk_that_fails_during_it),

@@ -55,7 +55,9 @@ static int record_wish(struct call *call, int id)
     if (err || (group.manual == before.manual && group.phase == before.phase &&
                 shape_equal(group.target, before.target)))
         return err;
-    err = store_group_put(call->store, &group);
+    err = store_parities_check(call->store, group.target.r, &call->error);
+    if (!err)
+        err = store_group_put(call->store, &group);
     if (err)
         return err;
     if (!group.manual)
