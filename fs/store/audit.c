@@ -104,16 +104,21 @@ static bool has_lost_last_record(const struct journal *journal, struct member *h
     return record.head.sequence != journal->head.sequence;
 }
 
-void audit_last_record(struct store *store)
+int audit_last_record(struct store *store)
 {
     struct holders holders = {0};
     store_lock(store);
-    if (store->journal.offset && !store->journal.renew)
+    if (store->journal.offset)
         holders_present(store, &holders);
     store_unlock(store);
-    for (int i = 0; i < holders.count; i++)
-        if (has_lost_last_record(&store->journal, holders.members[i]))
-            condemn(store, holders.members[i], "journal");
+    int err = 0;
+    for (int i = 0; i < holders.count; i++) {
+        if (!has_lost_last_record(&store->journal, holders.members[i]))
+            continue;
+        condemn(store, holders.members[i], "journal");
+        err = -EBADMSG;
+    }
+    return err;
 }
 
 static void scrub_database(struct store *store)

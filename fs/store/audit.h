@@ -8,8 +8,8 @@
  * each following from the one before. -EBADMSG: it has not. */
 int audit_records(struct store *store, struct member *disk, struct segment_id from, int64_t last);
 
-/* Under commit_lock. Has the journal renewed if a holder no longer ends with the last record, as
- * after a backup was copied over its segment. It looks only at what is cached, and never waits. */
-void audit_last_record(struct store *store);
+/* Under commit_lock. -EBADMSG: a holder no longer has the head's record, as after a backup was
+ * copied over its segment, and the journal must be renewed. It looks only at what is cached. */
+int audit_last_record(struct store *store);
 
 #endif

@@ -208,6 +208,8 @@ static int append(struct entry *entry)
 {
     int err = entry_send(entry);
     if (!err)
+        err = audit_last_record(entry->store); /* now that the holders are awake */
+    if (!err)
         entry_acknowledge(entry);
     return err;
 }
@@ -277,7 +279,6 @@ int journal_write(struct store *store, const void *changeset, size_t size, unsig
                    .changeset_size = size},
         .whole = flags & COMMIT_ROTATE,
     };
-    audit_last_record(store);
     store_lock(store);
     forgive_all(store);
     bool sound = holders_choose(store, &entry.holders) && !journal->renew &&
