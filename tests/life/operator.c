@@ -148,7 +148,8 @@ static void follow(struct life *life, const char *advice, const json_t *status, 
 /* A wait that is blocked has advice of its own. Any other command must work. */
 static void obey(struct life *life, const char *command, const json_t *status, int depth)
 {
-    if (starts_with(command, "recover") || (!depth && dice_one_in(&life->dice, 4)))
+    bool unmounts = starts_with(command, "recover") || (!depth && dice_one_in(&life->dice, 4));
+    if (unmounts)
         host_unmount(life);
     json_t *result = operator_run(life, command);
     int err = result_errno(result);
@@ -157,8 +158,11 @@ static void obey(struct life *life, const char *command, const json_t *status, i
         claims_check(life, 0);
         err = named_drive(life, command)->member ? err : 0;
     }
-    if (err == EROFS && starts_with(command, "recover") && !oracle_is_fit(life))
-        return; /* it has done its part, and status has the next */
+    /* `recover` has done its part, or the unmount has made it necessary: status has the next. */
+    bool recovers = starts_with(command, "recover") ||
+                    (unmounts && strstr(result_error(result, "next"), "moltctl recover"));
+    if (err == EROFS && recovers && !oracle_is_fit(life))
+        return;
     if (err && !(waits && (err == EBUSY || err == ENODATA)))
         life_fail(life, "the pool advises `moltctl %s`, which fails: %s", command,
                   result_error(result, "cause"));
