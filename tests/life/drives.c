@@ -29,13 +29,19 @@ struct drive *drive_new(struct life *life, int domain, int64_t size)
     return drive;
 }
 
-struct drive *drive_at(struct life *life, const char *location)
+static struct drive *drive_find(struct life *life, const char *location)
 {
     const char *name = strrchr(location, '/');
     long number = name && name[1] == 'd' ? strtol(name + 2, NULL, 10) : 0;
-    if (number < 1 || number > life->drive_count)
+    return number < 1 || number > life->drive_count ? NULL : &life->drives[number - 1];
+}
+
+struct drive *drive_at(struct life *life, const char *location)
+{
+    struct drive *drive = drive_find(life, location);
+    if (!drive)
         life_fail(life, "the pool names a disk at %s, where there never was one", location);
-    return &life->drives[number - 1];
+    return drive;
 }
 
 static int64_t in_pages(int64_t size)
@@ -266,6 +272,8 @@ struct disk_backend *drive_wrap(void *life, const char *location, struct disk_ba
 {
     static const struct disk_backend_ops ops = {layer_run, layer_read_now, layer_close};
     struct life *owner = life;
+    if (owner->database_rotten && !drive_find(owner, location))
+        return backend; /* an opening looks wherever even a damaged meta.db points */
     struct layer *layer = ledger_allocate(sizeof *layer);
     *layer = (struct layer){{&ops},         power_wrap(owner->power, location, backend),
                             owner,          drive_at(owner, location),
