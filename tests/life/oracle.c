@@ -296,9 +296,21 @@ static bool can_hold_journal(const struct drive *drive)
     return drive->id && drive_is_well(drive) && !drive->leaving;
 }
 
+static bool may_fail_an_opening(const struct drive *drive)
+{
+    for (size_t i = 0; i < drive->wound_count; i++) {
+        const char *name = drive->wounds[i].name;
+        if (strncmp(name, "blocks/", strlen("blocks/")) != 0 &&
+            tree_file_size(path_of("%s/%s", drive->path.text, name).text) >= 0)
+            return true;
+    }
+    return drive_is_ailing(drive);
+}
+
 bool oracle_is_fit(struct life *life)
 {
-    return !life->database_full && drives_domains(life, drive_is_ailing, NULL) <= life->least_r &&
+    int ailing = drives_domains(life, life->pool ? drive_is_ailing : may_fail_an_opening, NULL);
+    return !life->database_full && ailing <= life->least_r &&
            drives_domains(life, can_hold_journal, NULL) > life->most_r;
 }
 
